@@ -84,6 +84,15 @@ def thread_map(
             pool.shutdown(cancel_futures=True)
 
 
+def sum_over_rows(skies: Array, weights: Array) -> Array:
+    """``skies @ weights``, from (skies, rows) and (rows, k), while other threads go on.
+
+    Where the result is small, NumPy's ``@`` holds Python's global lock, however long the sums are.
+    A few skies of a million rows would then stop every other thread. `numpy.dot` lets it go.
+    """
+    return np.dot(skies, weights)
+
+
 def slices(length: int, size: int) -> list[slice]:
     """Cut ``range(length)`` into consecutive pieces of at most ``size``."""
     size = max(size, 1)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from snsky._common import MAX_REDSHIFT
-from snsky._compute import Array
+from snsky._compute import Array, sum_over_rows
 from snsky.data import Catalogue
 from snsky.data.sun import to_cmb_frame
 from snsky.fit import Model
@@ -105,4 +105,4 @@ def _prepare(
             bulk_flow=fitted(flow, of_flow, patterns.BULK_FLOW),
         )
 
-    return PreparedTest(lambda of_skies: of_skies @ to_scores, finish)
+    return PreparedTest(lambda of_skies: sum_over_rows(of_skies, to_scores), finish)

@@ -6,10 +6,12 @@ b = Xᵀ C⁻¹ y differs from sky to sky, and it is one matrix product for them
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from snsky._compute import Array, slices, thread_map
+from snsky._compute import Array, slices, sum_over_rows, thread_map
 from snsky.data import Catalogue
 from snsky.fit.basis import reduced_modulus
 from snsky.fit.least_chi2 import best_node, descend, minimise
@@ -21,12 +23,18 @@ _FITS_TOGETHER = 2500  # with fewer, NumPy's cost for each call outweighs the ar
 _ROUNDING = 1e-6  # a smaller gain of χ² is none
 
 
+class BestFits(NamedTuple):
+    theta: Array  # the parameters other than H0, shape (parameters, groups, skies)
+    chi2: Array  # each sky's, without the constant c, summed over the groups
+
+
 @dataclass(frozen=True, eq=False)
 class SkyLikelihoods:
     """The likelihoods of many skies in the same groups, none of which is empty."""
 
     data: Likelihood  # the real sky's, of shape (groups,). Every sky shares its A
     vectors: Array  # each sky's b, shape (groups, skies, K)
+    progress: bool = False
 
     def profile(self, group: int) -> Profile:
         """One group's profile in every sky, without the constant c."""
@@ -39,29 +47,35 @@ class SkyLikelihoods:
         n_groups, n_skies, _ = self.vectors.shape
         return [range(n_groups)[part] for part in slices(n_groups, _FITS_TOGETHER // n_skies)]
 
-    def least_chi2(self, progress: str | None = None) -> Array:
-        """Each sky's least χ², without the constant c, summed over the groups."""
+    @cached_property
+    def best_fits(self) -> BestFits:
+        """Found once, for the test of Δχ² and for the posteriors."""
+        n_groups, n_skies, _ = self.vectors.shape
+        theta = np.empty((len(self.data.model.priors), n_groups, n_skies))
 
         def of_batch(groups: range) -> Array:
-            return _minimise_together([self.profile(group) for group in groups]).sum(axis=0)
+            theta[:, groups], chi2 = _minimise_together([self.profile(each) for each in groups])
+            return chi2.sum(axis=0)
 
-        return np.sum(thread_map(of_batch, self.batches(), progress), axis=0)
+        chi2 = thread_map(of_batch, self.batches(), "Best fits" if self.progress else None)
+        return BestFits(theta, np.sum(chi2, axis=0))
 
-    def gain_of_groups(self, progress: str | None = None) -> Array:
+    def gain_of_groups(self) -> Array:
         """How much a fit to each group lowers χ², against one fit to them all, in every sky.
 
         Both sides use the groups' own blocks of the covariance, so that one fit is nested in the
         other and the constants cancel.
         """
         as_one = SkyLikelihoods(pooled(self.data)[None], self.vectors.sum(axis=0, keepdims=True))
-        gain = as_one.least_chi2() - self.least_chi2(progress)
+        gain = as_one.best_fits.chi2 - self.best_fits.chi2
         return np.where(gain > _ROUNDING, gain, 0)
 
 
-def _minimise_together(profiles: list[Profile]) -> Array:
-    """The χ² that `minimise` gives for each profile, (groups, skies), but all stepping at once."""
+def _minimise_together(profiles: list[Profile]) -> tuple[Array, Array]:
+    """`minimise` for each profile, but all stepping at once: θ, and χ² of shape (groups, skies)."""
     if len(profiles) == 1:
-        return minimise(profiles[0]).chi2[None]
+        found = minimise(profiles[0])
+        return found.theta[:, None], found.chi2[None]
     n_skies = len(profiles[0].vector)
     matrices = np.stack([each.matrix for each in profiles], axis=-1)
     vectors = np.vstack([each.vector for each in profiles]).T
@@ -71,7 +85,9 @@ def _minimise_together(profiles: list[Profile]) -> Array:
         return np.einsum("kln,...ln->...kn", matrices.take(fits // n_skies, axis=-1), x)
 
     found = descend(profiles[0].basis, times_matrix, vectors, np.hstack(thetas), np.hstack(shapes))
-    return found.chi2.reshape(len(profiles), n_skies) + [each.constant for each in profiles]
+    theta = found.theta.reshape(len(found.theta), len(profiles), n_skies)
+    chi2 = found.chi2.reshape(len(profiles), n_skies) + [each.constant for each in profiles]
+    return theta, chi2
 
 
 class SkyCompressor:
@@ -101,15 +117,17 @@ class SkyCompressor:
         by_row = np.ascontiguousarray(y.T)
         sums = []
         for rows, weights in zip(self._rows, self._weights, strict=True):
-            sums.append(by_row.take(rows, axis=0).T @ weights)
+            sums.append(sum_over_rows(by_row.take(rows, axis=0).T, weights))
         if self._whole_weights is None:
             sums.append(np.sum(sums, axis=0))
         else:
-            sums.append(y @ self._whole_weights)
+            sums.append(sum_over_rows(y, self._whole_weights))
         return np.stack(sums, axis=1)
 
-    def likelihoods(self, vectors: Array) -> tuple[SkyLikelihoods, SkyLikelihoods]:
+    def likelihoods(
+        self, vectors: Array, progress: bool = False
+    ) -> tuple[SkyLikelihoods, SkyLikelihoods]:
         """From every sky's `vectors`, those of the whole sky, as one group, and of the groups."""
         by_group = vectors.swapaxes(0, 1)
         whole = SkyLikelihoods(self._whole[None], by_group[-1:])
-        return whole, SkyLikelihoods(self._parts, by_group[:-1])
+        return whole, SkyLikelihoods(self._parts, by_group[:-1], progress)

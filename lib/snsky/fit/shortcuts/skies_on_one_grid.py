@@ -28,25 +28,26 @@ _SHARED_WITHIN = 6.0  # skies share a grid if their best fits lie within this ma
 _NODES_PER_SIGMA = 2.8  # of a grid's radius. A Gaussian is then summed to better than 1e-5
 
 
-def posteriors_of_skies(skies: SkyLikelihoods, progress: bool = False) -> Posterior:
+def posteriors_of_skies(skies: SkyLikelihoods) -> Posterior:
     """The exact posterior of every group in every sky, shape (groups, skies)."""
     names = skies.data.model.quantities
     moments = np.empty((2, len(names), *skies.vectors.shape[:2]))
+    best_theta = skies.best_fits.theta
 
     def sum_up(groups: range) -> None:
         for group in groups:
-            moments[:, :, group] = _moments(skies.profile(group))
+            moments[:, :, group] = _moments(skies.profile(group), best_theta[:, group])
 
-    thread_map(sum_up, skies.batches(), "Posteriors" if progress else None)
+    thread_map(sum_up, skies.batches(), "Posteriors" if skies.progress else None)
     return from_moments(names, moments)
 
 
-def _moments(profile: Profile) -> Array:
+def _moments(profile: Profile, best_theta: Array) -> Array:
     """The mean of each quantity and of its square, shape (2, quantities, skies)."""
     model = profile.basis.model
     n_skies = len(profile.vector)
     moments = np.empty((2, len(model.quantities), n_skies))
-    for skies, grid in _shared_grids(profile, np.arange(n_skies)):
+    for skies, grid in _shared_grids(profile, best_theta, np.arange(n_skies)):
         # The best H0 is a factor from the node, which is summed here, times one from the sky.
         log_shift = profile.log_h0_shift(grid.m)
         values = with_derived(model, np.vstack([grid.theta, np.exp(log_shift)]))
@@ -63,7 +64,9 @@ def _moments(profile: Profile) -> Array:
     return moments
 
 
-def _shared_grids(profile: Profile, skies: Array) -> Iterator[tuple[Array, Grid]]:
+def _shared_grids(
+    profile: Profile, best_theta: Array, skies: Array
+) -> Iterator[tuple[Array, Grid]]:
     """Grids that resolve the posteriors of the skies, each with the skies that it serves."""
     basis = profile.basis
     vectors = profile.vector[skies]
@@ -73,16 +76,16 @@ def _shared_grids(profile: Profile, skies: Array) -> Iterator[tuple[Array, Grid]
         yield skies, grid
         return
 
-    # The grid is laid around the average sky, which is fitted here as one more.
-    best = minimise(replace(average, vector=np.vstack([vectors, average.vector])))
-    chi2 = average.chi2(best.m)
+    # The grid is laid around the average sky's best fit, and must reach past every other sky's.
+    theta = best_theta[:, skies]
+    best_m, _ = basis.shape(theta)
+    chi2 = np.append(average.chi2(best_m), minimise(average).chi2)
     farthest = np.sqrt(np.ptp(chi2))  # in σ
     if farthest > _SHARED_WITHIN and len(skies) > 1:
-        theta = best.theta[:, :-1]
         low, high = prior_bounds(basis.model)
         most_spread = (np.ptp(theta, axis=1) / (high - low)).argmax()
         for half in np.array_split(skies[np.argsort(theta[most_spread])], 2):
-            yield from _shared_grids(profile, half)
+            yield from _shared_grids(profile, best_theta, half)
         return
 
     radius = REACH + farthest

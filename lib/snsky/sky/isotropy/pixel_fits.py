@@ -39,7 +39,6 @@ class PixelComparison:
     delta_chi2: NullTest
     _whole: SkyLikelihoods  # of the data and then the null skies
     _parts: SkyLikelihoods  # likewise, in the occupied pixels
-    _progress: bool
 
     def __repr__(self) -> str:
         return (
@@ -60,7 +59,7 @@ class PixelComparison:
     @cached_property
     def _pixel_fits(self) -> Posterior:
         """Every sky's means, (skies, occupied pixels), but only the data's errors, (pixels,)."""
-        found = posteriors_of_skies(self._parts, self._progress)
+        found = posteriors_of_skies(self._parts)
         means = {name: values.T for name, values in found.mean.items()}
         sds = {name: values[:, 0].copy() for name, values in found.sd.items()}
         return Posterior(means, sds)
@@ -196,9 +195,9 @@ def prepare_pixels(
     compressor = SkyCompressor(skies.catalogue, skies.model, occupied_index(pixels), skies.fitted)
 
     def finish(vectors: NullTest) -> PixelComparison:
-        whole, parts = compressor.likelihoods(vectors.values)
-        gain = parts.gain_of_groups("Best fits" if progress else None)
+        whole, parts = compressor.likelihoods(vectors.values, progress)
+        gain = parts.gain_of_groups()
         delta_chi2 = stacked(gain, n_smooth=len(vectors.null))
-        return PixelComparison(pixels, skies.model, delta_chi2, whole, parts, progress)
+        return PixelComparison(pixels, skies.model, delta_chi2, whole, parts)
 
     return PreparedTest(compressor.vectors, finish)

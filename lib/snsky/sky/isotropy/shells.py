@@ -14,7 +14,7 @@ from typing import Any, Generic
 import numpy as np
 
 from snsky._common import InputError
-from snsky._compute import Array
+from snsky._compute import Array, sum_over_rows
 from snsky.sky.isotropy.least_squares import Estimator, LeastSquares, Unmeasurable
 from snsky.sky.isotropy.template_fit import Label
 from snsky.sky.isotropy.templates import Fit, TemplateFitter, best_of
@@ -134,7 +134,7 @@ class ShellFit(Generic[Fit]):
 
     def amplitudes(self, residuals: Array) -> Array:
         """From (skies, rows), in single precision, to a: (skies, shells × k)."""
-        sums = residuals @ self._weighted.T + self._change_of_fit
+        sums = sum_over_rows(residuals, self._weighted.T) + self._change_of_fit
         return sums @ self._covariance
 
     def in_shell(self, number: int, amplitudes: NullTest) -> Fit | None:

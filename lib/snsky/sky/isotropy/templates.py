@@ -7,7 +7,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from snsky._common import InputError
-from snsky._compute import Array, one_thread
+from snsky._compute import Array, one_thread, sum_over_rows
 from snsky.data import Catalogue
 from snsky.fit import FLAT, Model
 from snsky.fit.linear import linearise
@@ -119,7 +119,7 @@ class TemplateFitter:
 
         def scores_of(residuals: Array) -> Array:
             """Shape (skies, templates, columns)."""
-            scores = residuals @ to_scores + scores_of_change
+            scores = sum_over_rows(residuals, to_scores) + scores_of_change
             return scores.reshape(len(residuals), len(estimators), -1)
 
         def covariance_of(estimator: Estimator) -> Array:

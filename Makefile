@@ -52,6 +52,7 @@ bench: .venv/installed
 ## Measure the tests' false alarms and power, and rewrite the figures of the calibration page.
 calibrate: .venv/installed
 	$(BIN)/python benchmarks/calibrate_verdict.py
+	$(BIN)/python benchmarks/calibrate_scan.py
 	$(BIN)/python benchmarks/calibrate.py
 
 ## Copy the front page's figure to where the README shows it.

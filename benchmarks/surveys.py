@@ -24,7 +24,7 @@ _WAVES = 2000
 TRUE_DIPOLE = ("true_x", "true_y", "true_z")
 
 
-def _random_directions(rng: np.random.Generator, n: int) -> Array:
+def random_directions(rng: np.random.Generator, n: int) -> Array:
     vectors = rng.normal(size=(n, 3))
     return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
 
@@ -48,14 +48,14 @@ def two_depths(n_near: int = 300, n_far: int = 500, nearest: float = 0.01) -> Ma
     """Supernovae from z = 0.01 to 0.08, and from 0.1 to 0.8, each good to 0.12 mag."""
     rng = np.random.default_rng(0)
     z = np.concatenate([rng.uniform(nearest, 0.08, n_near), rng.uniform(0.1, 0.8, n_far)])
-    rows = _rows(z, _random_directions(rng, len(z)), 0.12)
+    rows = _rows(z, random_directions(rng, len(z)), 0.12)
     return lumpy(rows, rows.mu_err)
 
 
 def deeper_in_the_south(n: int = 900) -> Maker:
     """Galaxies good to 0.2 mag, out to z = 0.06 in the south and 0.035 in the north."""
     rng = np.random.default_rng(0)
-    directions = _random_directions(rng, n)
+    directions = random_directions(rng, n)
     depth = np.where(directions[:, 2] < 0, 0.06, 0.035)
     rows = _rows(rng.uniform(0.01, depth), directions, 0.2)
     return lumpy(rows, rows.mu_err)
@@ -76,7 +76,7 @@ def small_fields(n_near: int = 200, n_far: int = 700) -> Maker:
     rng = np.random.default_rng(0)
     centres = np.array([(54.0, -28.0), (36.0, -5.0), (42.0, 0.0), (9.0, -43.0)])
     places = centres[rng.integers(4, size=n_far)] + rng.uniform(-1.5, 1.5, (n_far, 2))
-    directions = np.vstack([_random_directions(rng, n_near), unit_vectors(*places.T)])
+    directions = np.vstack([random_directions(rng, n_near), unit_vectors(*places.T)])
     z = np.append(rng.uniform(0.025, 0.09, n_near), rng.triangular(0.1, 0.45, 1.1, n_far))
     rows = _rows(z, directions, 0.15)
     return lumpy(rows, rows.mu_err)
@@ -93,14 +93,14 @@ def large(n: int = 20_000) -> Maker:
     """Evenly through the volume from z = 0.01 to 0.12. The flows are a sum of plane waves."""
     rng = np.random.default_rng(0)
     z = np.cbrt(rng.uniform(0.01**3, 0.12**3, n))
-    rows = _rows(z, _random_directions(rng, n), 0.12)
+    rows = _rows(z, random_directions(rng, n), 0.12)
     places = rows.directions * TRUTH.comoving_distance(z).value[:, None] * TRUTH.h
 
     # A wave moves matter along its own direction. Together the waves must give the variance of
     # the velocity, (a H f D)² ∫ P(k) dk / 2π².
     k = np.geomspace(3e-4, 1, _WAVES)
     sizes = np.sqrt(planck_power(k) * np.gradient(k) / (2 * np.pi**2))
-    along = _random_directions(rng, _WAVES)
+    along = random_directions(rng, _WAVES)
     phases = (places @ (along.T * k)).astype(np.float32)
     speeds = (growth_speed(z)[:, None] * (rows.directions @ along.T) * sizes).astype(np.float32)
     waves = np.hstack([speeds * np.cos(phases), speeds * np.sin(phases)])
@@ -170,7 +170,7 @@ def with_dipole(make: Maker, amplitude: float, zmin: float = 0, zmax: float = np
     def tilted(rng: np.random.Generator) -> Catalogue:
         rows = make(rng)
         inside = (rows.z > zmin) & (rows.z <= zmax)
-        dipoles = amplitude * _random_directions(rng, 1) * inside[:, None]
+        dipoles = amplitude * random_directions(rng, 1) * inside[:, None]
         mu = rows.mu - 5 * np.log10(1 + np.sum(dipoles * rows.directions, axis=1))
         truth = dict(zip(TRUE_DIPOLE, dipoles.T, strict=True))
         return replace(rows, mu=mu, columns={**rows.columns, **truth})

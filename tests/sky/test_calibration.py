@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import calibrate
+import calibrate_scan
 import calibrate_verdict
 import numpy as np
 import pytest
@@ -122,3 +123,17 @@ def test_the_scan_finds_a_local_dipole_that_the_other_tests_miss_and_its_errors_
     assert found.alarms >= calibrate_verdict.share_found(found.p_without_scan) + 0.2
     least, greatest = found.range_of_misses("dipole")
     assert 0.7 < least <= greatest < 1.3
+
+
+def test_the_scans_delta_chi2_is_that_of_a_plain_fit_with_the_slices_own_means():
+    make = surveys.with_step(surveys.patchy(900, 0.13), 0.2, 0.13)
+    # With errors that are too large, the weights find no scatter to add to them.
+    rows = replace(make(np.random.default_rng(0)), mu_err=np.full(900, 0.15))
+    found = sky.fit_by_distance(sky.NullSkies(rows, n=19)).scan.delta_chi2.observed
+
+    plain = calibrate_scan.PlainFits(rows)
+    residuals = plain.whiten(rows.mu - universes.modulus(rows.z))
+    blind = plain.scan(residuals[None], calibrate_scan.with_slices_means(rows.z)).item()
+    not_blind = plain.scan(residuals[None], calibrate_scan.model_shapes(rows.z)).item()
+    assert found == pytest.approx(blind, rel=0.02)
+    assert found < not_blind / 2

@@ -23,7 +23,7 @@ from snsky.analysis.files import write_analysis
 from snsky.show.style import panels
 
 PAGES = Path(__file__).parents[1] / "book" / "reference"
-SIZES = (1000, 10_000, 100_000, 1_000_000)
+SIZES = (1000, 10_000, 100_000, 300_000, 1_000_000)
 Result = TypeVar("Result")
 Row = tuple[str, ...]
 
@@ -100,12 +100,16 @@ def commands(out: Path) -> Iterator[Row]:
     yield "`snsky --help`", f"{process('-m', 'snsky', '--help', repeats=5)[0]:.2f} s", ""
 
 
+def write_survey(n: int, path: Path) -> None:
+    rows = data.simulate_survey(n, 0)
+    table = np.transpose([rows.z, rows.mu, rows.mu_err, rows.ra, rows.dec])
+    np.savetxt(path, table, "%.6f", ",", header="z,mu,mu_err,ra,dec", comments="")
+
+
 def scaling(out: Path) -> Iterator[Row]:
     runs = []
     for n in SIZES:
-        rows = data.simulate_survey(n, 0)
-        table = np.transpose([rows.z, rows.mu, rows.mu_err, rows.ra, rows.dec])
-        np.savetxt(out / "sne.csv", table, "%.6f", ",", header="z,mu,mu_err,ra,dec", comments="")
+        write_survey(n, out / "sne.csv")
         options = ("--nside", 8, "--nulls", 1000, "--out", out)
         runs.append(process("-m", "snsky", "analyse", out / "sne.csv", *options))
     seconds, memory = runs[-1]
@@ -127,7 +131,7 @@ def breakdown(read: Callable[[], data.Catalogue], nside: int, n: int) -> dict[st
     pixels = sky.pixelate(rows, nside)
     times["Pixels, in every sky"] = timed(lambda: sky.compare_pixels(skies, pixels).maps)[0] - again
     times["Hemispheres"] = timed(sky.compare_hemispheres, skies)[0] - again
-    times["The verdict, on skies of its own"] = timed(sky.judge, rows, nside=nside, nulls=n)[0]
+    times["The verdict, with its skies"] = timed(sky.judge, rows, nside=nside, nulls=n)[0]
     result = analyse(rows, nside=nside, nulls=20, progress=False)
     with TemporaryDirectory() as out:
         times["Report and files"] = timed(write_analysis, result, Path(out))[0]

@@ -61,6 +61,22 @@ def test_it_says_what_the_bulk_flow_and_the_errors_hold(no_data, tmp_path):
     assert "add its error before you quote H0" in corrected
 
 
+def test_it_names_the_scans_distances_or_says_why_there_is_no_scan(tmp_path):
+    rows = data.simulate_survey(300, 2)
+    deep = report(rows, tmp_path)
+    scan = json.loads((tmp_path / "results.json").read_text())["overall"]["tests"]["local_dipole"]
+    assert f"It is from z = {scan['zmin']:.3g} to {scan['zmax']:.3g}, and its p-value" in deep
+    assert "could be sought" not in deep
+    assert "No local dipole could be sought" in report(rows.cut(zmin=0.4), tmp_path)
+
+
+def test_it_says_that_an_assumed_frame_may_be_the_wrong_one(root, tmp_path):
+    path = root / "tests/data/inputs/plain_cz_heliocentric.csv"
+    doubt = "only one of the two readings of that column is right"
+    assert doubt in report(path, tmp_path)
+    assert doubt not in report(path, tmp_path, redshift_frame="heliocentric")
+
+
 def test_a_direction_is_drawn_only_where_one_is_preferred(tmp_path):
     rows = data.simulate_survey(300, 2)
     isotropic = report(rows, tmp_path)

@@ -9,7 +9,7 @@ from snsky.analysis.redshifts import SUNS_MOTION
 from snsky.analysis.report import figures, tables
 from snsky.analysis.report.limits import limits
 from snsky.analysis.result import Analysis
-from snsky.sky.verdict.words import flows_were_removed
+from snsky.sky.verdict.words import distances, flows_were_removed
 
 
 def draw(analysis: Analysis) -> dict[str, list[tuple[str, str]]]:
@@ -27,6 +27,7 @@ def report(
 ) -> str:
     """The HTML. ``record`` is results.json. Everything from the user's files is escaped."""
     verdict = analysis.judgement
+    scan = verdict.by_distance.scan
     template = (files("snsky.analysis.report") / "page.html").read_text(encoding="utf-8")
     environment = Environment(autoescape=True, undefined=StrictUndefined)
     return environment.from_string(template).render(
@@ -38,8 +39,10 @@ def report(
         tests=tables.tests(verdict),
         sizes=tables.sizes(verdict),
         shells=tables.shells(verdict),
+        oddest_run=None if scan is None else distances(scan),
         redshifts=tables.redshifts(analysis),
         what_each_holds={each.redshift: each.holds for each in analysis.redshifts},
+        frame_assumed=analysis.catalogue.provenance.frame_assumed,
         varied=tables.varied(verdict),
         global_fits=tables.global_fits(analysis),
         variations=tables.variations(analysis),

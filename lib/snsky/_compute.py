@@ -21,6 +21,7 @@ Result = TypeVar("Result")
 
 # Arrays of about this many numbers stay in the processor's cache, where arithmetic is fastest.
 CACHE_VALUES = 2**16
+_ROWS_IN_A_STRIP = 400  # of a triangular matrix. Narrower strips multiply less quickly
 
 
 @cache
@@ -91,6 +92,15 @@ def sum_over_rows(skies: Array, weights: Array) -> Array:
     A few skies of a million rows would then stop every other thread. `numpy.dot` lets it go.
     """
     return np.dot(skies, weights)
+
+
+@one_thread()
+def times_triangle(vectors: Array, lower: Array) -> Array:
+    """``vectors @ lower.T`` for a lower triangle, a strip at a time, to skip most of its zeros."""
+    parts = []
+    for strip in slices(len(lower), _ROWS_IN_A_STRIP):
+        parts.append(vectors[..., : strip.stop] @ lower[strip, : strip.stop].T)
+    return np.concatenate(parts, axis=-1)
 
 
 def slices(length: int, size: int) -> list[slice]:

@@ -189,3 +189,15 @@ def test_coloured_noise_has_the_covariance(uneven):
     catalogue, matrix = uneven
     coloured = catalogue.colour(np.eye(120))
     np.testing.assert_allclose(coloured.T @ coloured, matrix, atol=1e-12)
+
+
+@pytest.mark.parametrize("shape", [(900,), (3, 900), (2, 3, 900)])
+def test_colouring_multiplies_by_the_root_of_a_large_covariance(shape):
+    rng = np.random.default_rng(0)
+    shared = rng.normal(0, 0.05, (900, 4))
+    covariance = shared @ shared.T + 0.01 * np.eye(900)
+    mu_err = np.sqrt(np.diag(covariance))
+    rows = replace(data.simulate_survey(900, 0), covariance=covariance, mu_err=mu_err)
+    white = rng.standard_normal(shape)
+    expected = white @ np.linalg.cholesky(covariance).T
+    np.testing.assert_allclose(rows.colour(white), expected, atol=1e-12)

@@ -138,3 +138,12 @@ def test_a_printed_fit_says_what_it_is_in_what_unit_and_with_which_weights():
     dipole = sky.fit_dipole(skies)
     assert repr(dipole).startswith(f"Dipole in H0: {100 * dipole.amplitude:.2f}% ± ")
     assert "own errors, with no flows" in repr(dipole)
+
+
+def test_each_level_and_kind_of_sky_has_its_own_limit_in_any_order():
+    skies = sky.NullSkies(data.simulate_survey(300, 0), n=199)
+    asked = [(0.68, False), (0.95, False), (0.95, True)]
+    one_fit = sky.fit_dipole(skies)
+    limits = [one_fit.upper_limit(*each) for each in asked * 2]
+    assert limits == [sky.fit_dipole(skies).upper_limit(*each) for each in asked] * 2
+    assert len(set(limits)) == 3

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from snsky._common import InputError
-from snsky._compute import Array, one_thread
+from snsky._compute import Array, one_thread, times_triangle
 from snsky.data import checks, rest_frames
 from snsky.data.provenance import Provenance, left_out
 from snsky.data.repeats import number_supernovae
@@ -231,8 +231,7 @@ class Catalogue:
             return white * self.mu_err
         # Single precision, where it is given, takes half of the time.
         root = self._single_root if white.dtype == np.float32 else self._root
-        with one_thread():
-            return white @ root.T
+        return times_triangle(white, root)
 
     def weigh(self, vectors: Array, rows: Array | None = None) -> Array:
         """C⁻¹ v for each of the vectors v, where C is the covariance of the given rows.

@@ -1,6 +1,7 @@
 """A fitted pattern: its size, its upper limit, and what the survey could have detected."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -114,7 +115,6 @@ class TemplateFit:
         gap = self.vector - np.ravel(vector)
         return float(chdtr(len(gap), gap @ np.linalg.solve(self.covariance, gap)))
 
-    @one_thread()
     def upper_limit(self, level: float = 0.95, flows: bool = False) -> float:
         """The amplitude above which, in any direction, a fit as small as this one is rare.
 
@@ -124,6 +124,18 @@ class TemplateFit:
         could never have seen.
         """
         check_probability("level", level)
+        asked = float(level), bool(flows)
+        if asked not in self._known_limits:
+            self._known_limits[asked] = self._find_limit(*asked)
+        return self._known_limits[asked]
+
+    @cached_property
+    def _known_limits(self) -> dict[tuple[float, bool], float]:
+        """A limit is slow to find, and the verdict, the results and the report each ask for it."""
+        return {}
+
+    @one_thread()
+    def _find_limit(self, level: float, flows: bool) -> float:
         null_vectors = _among(self._vectors, flows)
         directions = self._directions()
         if len(self.vector) != 3:  # in more dimensions, random ones could miss the weakest

@@ -1,4 +1,4 @@
-"""What each step of the scan's blindness to redshift buys, and what it costs in power.
+"""What the scan's blindness to redshift buys, and what it costs in power.
 
 The skies are Gaussian, with a known covariance, and the fits share no code with the library's.
 Everything is whitened first. Noise is then a standard normal number for each row, and the Δχ² of a
@@ -151,7 +151,7 @@ def main() -> int:
     ]
     table = markdown(header, rows)
     print(table)
-    heading = f"<!-- Written by `make calibrate`. -->\n\nEach figure is from {SKIES:,} skies."
+    heading = f"<!-- Written by `make calibrate`. -->\n\nEach share is of {SKIES:,} skies."
     PAGE.write_text(f"{heading}\n\n{table}\n", encoding="utf-8")
     false_alarms_of_the_verdicts_scan = shares[-1][0]
     return 0 if false_alarms_of_the_verdicts_scan <= MOST_FALSE_ALARMS else 1

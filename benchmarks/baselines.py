@@ -11,7 +11,7 @@ from snsky import fit, sky
 from snsky._compute import Array
 from snsky.data import Catalogue
 from snsky.fit.metropolis import STEPS
-from snsky.fit.models import prior_bounds
+from snsky.fit.theta import prior_bounds
 from snsky.paper.protocol import CHAINS, PROTOCOL
 from snsky.sky.pixels import centres
 

@@ -20,7 +20,8 @@ from snsky._common import InputError
 from snsky._compute import Array
 from snsky.data import Catalogue
 from snsky.fit.distances import curvature_factor
-from snsky.fit.models import C_KM_S, MIN_E_SQUARED, Model, by_name, prior_bounds
+from snsky.fit.models import C_KM_S, MIN_E_SQUARED, Model
+from snsky.fit.theta import by_name, prior_bounds
 
 H_REF = 70.0
 MAG = 5 / np.log(10)  # magnitudes per e-fold of distance

@@ -7,8 +7,9 @@ import numpy as np
 
 from snsky._common import InputError
 from snsky._compute import Array
-from snsky.fit.models import Model, with_derived
+from snsky.fit.models import Model
 from snsky.fit.posterior import Posterior
+from snsky.fit.theta import with_derived
 
 BATCHES = 20
 R_HAT_LIMIT = 1.05

@@ -9,7 +9,8 @@ from snsky.data import Catalogue
 from snsky.fit.chains import BATCHES, Chains, collect_chains
 from snsky.fit.likelihood import compress
 from snsky.fit.metropolis import random_starts
-from snsky.fit.models import MIN_E_SQUARED, Model, by_name, prior_bounds
+from snsky.fit.models import MIN_E_SQUARED, Model
+from snsky.fit.theta import by_name, prior_bounds
 
 _FEWEST_STEPS = 25  # which leaves one for each batch, after burn-in
 

@@ -9,10 +9,10 @@ from snsky._compute import Array, one_thread, progress_bar
 from snsky.fit.grid import Grid, coarseness, grid_under, prior_grid
 from snsky.fit.least_chi2 import minimise
 from snsky.fit.likelihood import Likelihood, occupied_groups
-from snsky.fit.models import with_derived
 from snsky.fit.posterior import Posterior, from_moments
 from snsky.fit.profile import Profile, profile_of
 from snsky.fit.shortcuts.groups_on_one_grid import moments_of_wide_posteriors
+from snsky.fit.theta import with_derived
 
 REACH = 6.0  # a grid extends this many σ beyond the best fit
 NODES = 24  # along each parameter. A Gaussian is then summed to better than 1e-5

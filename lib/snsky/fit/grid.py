@@ -14,7 +14,7 @@ import numpy as np
 from snsky._compute import CACHE_VALUES, Array, slices
 from snsky.fit.basis import Basis
 from snsky.fit.distances import gauss_legendre
-from snsky.fit.models import prior_bounds
+from snsky.fit.theta import prior_bounds
 
 Surface = Callable[[Array], Array]  # a value for each column
 

@@ -10,8 +10,9 @@ from snsky._compute import Array, one_thread
 from snsky.fit.basis import Basis
 from snsky.fit.grid import linear_in_m, prior_grid
 from snsky.fit.likelihood import Likelihood, occupied_groups
-from snsky.fit.models import prior_bounds, with_unit
+from snsky.fit.models import with_unit
 from snsky.fit.profile import Profile, profile_of
+from snsky.fit.theta import prior_bounds
 
 _ENOUGH = 1e-4  # stop when a step promises less χ² than this
 _MAX_STEPS = 40

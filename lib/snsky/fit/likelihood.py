@@ -13,7 +13,8 @@ from snsky._common import InputError
 from snsky._compute import Array, check_count
 from snsky.data import Catalogue
 from snsky.fit.basis import Basis, basis_for, reduced_modulus
-from snsky.fit.models import Model, as_theta
+from snsky.fit.models import Model
+from snsky.fit.theta import as_theta
 
 
 def plain_chi2(catalogue: Catalogue, model: Model, **parameters: float) -> float:

@@ -89,7 +89,8 @@ class Model:
     def _description(self) -> tuple[Any, ...]:
         """All but the functions. The order of the parameters counts, since samplers use it."""
         h0 = None if self.h0 is None else float(self.h0)
-        return self.name, self.quantities, tuple(prior_bounds(self).flat), h0
+        ends = tuple((float(low), float(high)) for low, high in self.priors.values())
+        return self.name, self.quantities, ends, h0
 
     @property
     def _functions(self) -> tuple[Any, ...]:
@@ -186,63 +187,6 @@ def _same_arguments(first: partial[Any], second: partial[Any]) -> bool:
     if ours.keys() != theirs.keys():
         return False
     return all(np.array_equal(value, theirs[key]) for key, value in ours.items())
-
-
-# Inside the library, parameters travel as an array θ. It has a row for each parameter, in the
-# order of `Model.parameters`, and a column for each point. Where H0 is not needed, its row may
-# be left off.
-
-
-def prior_bounds(model: Model) -> Array:
-    """The low and the high ends of the prior, shape (2, parameters other than H0)."""
-    return np.array(list(model.priors.values()), dtype=float).reshape(-1, 2).T
-
-
-def by_name(model: Model, theta: Array) -> dict[str, Array]:
-    """The rows of θ other than H0, under their names."""
-    return dict(zip(model.priors, theta, strict=False))
-
-
-def derived_values(model: Model, theta: Array) -> list[Array]:
-    """A row for each of the model's derived quantities."""
-    named = by_name(model, theta)
-    return [np.broadcast_to(rule(**named), theta.shape[1:]) for rule in model.derived.values()]
-
-
-def with_derived(model: Model, theta: Array) -> Array:
-    """A row for each of the model's quantities: those of θ, and then the derived ones."""
-    return np.array([*theta, *derived_values(model, theta)])
-
-
-def as_theta(model: Model, parameters: Mapping[str, Any]) -> Array:
-    """θ from a user's parameters, broadcast together: shape (parameters, ...).
-
-    A held or derived quantity may be among them, if it has the value that the model gives it.
-    """
-    needs = f"The {model.name} model needs exactly {', '.join(model.parameters)}"
-    if missing := set(model.parameters) - set(parameters):
-        raise InputError(f"{needs}, and {min(missing)} is missing.")
-    free = np.broadcast_arrays(*(parameters[name] for name in model.parameters))
-    theta = np.array(free, dtype=float)
-
-    for name in sorted(set(parameters) - set(model.parameters)):
-        implied = _implied(model, name, theta)
-        if implied is None:
-            raise InputError(f"{needs}, and has no {name}.")
-        if not np.allclose(parameters[name], implied, atol=1e-6, equal_nan=True):
-            raise InputError(f"{needs}. Its {name} is not free, and is not the value given.")
-    return theta
-
-
-def _implied(model: Model, name: str, theta: Array) -> Any:
-    """The value of a held or derived quantity, or None if the model has none of that name."""
-    if name == "h0":
-        return model.h0
-    if name in model.derived:
-        return model.derived[name](**by_name(model, theta))
-    if isinstance(model.e_squared, partial):  # as `Model.fix` leaves it
-        return model.e_squared.keywords.get(name)
-    return None
 
 
 # The functions of the three models have names, since a lambda cannot be pickled.

@@ -15,9 +15,9 @@ from snsky._compute import CACHE_VALUES, Array, slices
 from snsky.fit.basis import MAG
 from snsky.fit.grid import PRIOR_NODES, Grid, coarseness, prior_grid
 from snsky.fit.likelihood import Likelihood
-from snsky.fit.models import derived_values
 from snsky.fit.profile import Profile, profile_of
 from snsky.fit.shortcuts.single_precision_exp import relative_weights
+from snsky.fit.theta import derived_values
 
 # The grids to try, in nodes a parameter, by the number of parameters other than H0.
 _GRIDS = {1: (PRIOR_NODES, 128, 512), 2: (PRIOR_NODES, 48, 64, 96, 128)}

@@ -18,7 +18,8 @@ from snsky._compute import Array
 from snsky.fit.basis import H_REF, MAG, Basis
 from snsky.fit.distances import last_power
 from snsky.fit.likelihood import Likelihood
-from snsky.fit.models import MIN_E_SQUARED, by_name, prior_bounds
+from snsky.fit.models import MIN_E_SQUARED
+from snsky.fit.theta import by_name, prior_bounds
 
 # Single precision rounds a distance modulus by about 3e-7 mag. Up to this total weight, the sum
 # of 1/σ², that is under 0.0003 of the error of the mean.

@@ -18,11 +18,11 @@ from snsky._compute import Array, thread_map
 from snsky.fit.exact import NODES, REACH
 from snsky.fit.grid import Grid, coarseness, grid_under, linear_in_m, prior_grid
 from snsky.fit.least_chi2 import minimise
-from snsky.fit.models import prior_bounds, with_derived
 from snsky.fit.posterior import Posterior, from_moments
 from snsky.fit.profile import Profile
 from snsky.fit.shortcuts.null_sky_likelihoods import SkyLikelihoods
 from snsky.fit.shortcuts.single_precision_exp import relative_weights
+from snsky.fit.theta import prior_bounds, with_derived
 
 _SHARED_WITHIN = 6.0  # skies share a grid if their best fits lie within this many σ of its centre
 _NODES_PER_SIGMA = 2.8  # of a grid's radius. A Gaussian is then summed to better than 1e-5

@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from markdown_table import markdown
+from pages import markdown
 from run import process, write_survey
 
 ROOT = Path(__file__).parents[1]

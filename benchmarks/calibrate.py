@@ -3,12 +3,11 @@
 import os
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
-from markdown_table import markdown
+from pages import markdown, write_page
 from universes import FAULTY, HONEST, Maker, Universe
 
 from snsky import data, sky
@@ -17,7 +16,6 @@ from snsky._compute import Array, stream
 from snsky.data import Catalogue
 from snsky.data.simulate import random_positions
 
-PAGE = Path(__file__).parents[1] / "book" / "reference" / "_calibration.md"
 TRIALS, SKIES = 500, 99
 ODD_PIXEL = 0.07
 
@@ -107,14 +105,14 @@ def main() -> int:
         "Power against a dipole",
         "Plain `permute`",
     )
-    PAGE.write_text(
-        "<!-- Written by `make calibrate`. -->\n\n"
-        f"Each pair is the pixel test, then the dipole. The false alarms and medians are from "
-        f"{TRIALS} trials of {SKIES} null skies, and the last two columns from {TRIALS // 5}.\n\n"
-        f"{markdown(first, rows[: len(FAULTY)])}\n\n"
-        f"The power in a smooth universe with honest errors, from {TRIALS} trials:\n\n"
-        f"{markdown(('What was planted', '`signs`', '`permute`'), rows[len(FAULTY) :])}\n",
-        encoding="utf-8",
+    write_page(
+        "_calibration.md",
+        "calibrate",
+        "Each pair is the pixel test, then the dipole. The false alarms and medians are from "
+        f"{TRIALS} trials of {SKIES} null skies, and the last two columns from {TRIALS // 5}.",
+        markdown(first, rows[: len(FAULTY)]),
+        f"The power in a smooth universe with honest errors, from {TRIALS} trials:",
+        markdown(("What was planted", "`signs`", "`permute`"), rows[len(FAULTY) :]),
     )
     return int(not all(passed))
 

@@ -7,12 +7,12 @@ pattern is the squared length of a sky's projection on it.
 
 from collections.abc import Callable
 from itertools import combinations
-from pathlib import Path
 
 import numpy as np
 import surveys
 from astropy.cosmology import FlatLambdaCDM
-from markdown_table import markdown
+from calibrate_verdict import LEVEL, MOST_FALSE_ALARMS
+from pages import markdown, write_page
 from scipy.linalg import orth, solve_triangular
 from scipy.stats import rankdata
 from universes import TRUTH, modulus, public, velocity_covariance
@@ -20,10 +20,7 @@ from universes import TRUTH, modulus, public, velocity_covariance
 from snsky._compute import Array
 from snsky.data import Catalogue
 
-PAGE = Path(__file__).parents[1] / "book" / "reference" / "_scan_blindness.md"
 SKIES = 20_000
-LEVEL = 0.05
-MOST_FALSE_ALARMS = 0.08
 
 EDGES = (0.025, 0.05, 0.1, 0.2, 0.4)
 KNOTS = 6
@@ -151,8 +148,7 @@ def main() -> int:
     ]
     table = markdown(header, rows)
     print(table)
-    heading = f"<!-- Written by `make calibrate`. -->\n\nEach share is of {SKIES:,} skies."
-    PAGE.write_text(f"{heading}\n\n{table}\n", encoding="utf-8")
+    write_page("_scan_blindness.md", "calibrate", f"Each share is of {SKIES:,} skies.", table)
     false_alarms_of_the_verdicts_scan = shares[-1][0]
     return 0 if false_alarms_of_the_verdicts_scan <= MOST_FALSE_ALARMS else 1
 

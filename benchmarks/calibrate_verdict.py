@@ -6,14 +6,13 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 import surveys
 from calibrate import ODD_PIXEL, with_odd_pixel
 from joblib import Parallel, delayed
-from markdown_table import markdown
+from pages import markdown, write_page
 from universes import FAULTY, TRUTH, Maker, smooth_jla
 
 from snsky import SnskyWarning, fit, sky
@@ -22,7 +21,6 @@ from snsky._compute import Array, stream
 from snsky.data import Catalogue
 from snsky.sky.isotropy.shells import USUAL_EDGES
 
-PAGES = Path(__file__).parents[1] / "book" / "reference"
 TRIALS = 500
 SKIES = 199
 LEVEL = 0.05
@@ -307,11 +305,9 @@ TABLES = {
 
 def write_table(page: str, results: list[Row]) -> None:
     _, header = TABLES[page]
-    (PAGES / page).write_text(
-        "<!-- Written by `make calibrate`. -->\n\n"
-        f"Each row is from {TRIALS} trials, of {SKIES} null skies.\n\n"
-        f"{markdown(header, [cells for cells, _ in results])}\n",
-        encoding="utf-8",
+    table = markdown(header, [cells for cells, _ in results])
+    write_page(
+        page, "calibrate", f"Each row is from {TRIALS} trials, of {SKIES} null skies.", table
     )
 
 

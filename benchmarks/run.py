@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import baselines
 import numpy as np
 from emcee.autocorr import integrated_time
-from markdown_table import markdown
+from pages import PAGES, markdown, write_page
 from threadpoolctl import threadpool_info
 
 from snsky import analyse, data, fit, show, sky
@@ -22,7 +22,6 @@ from snsky._common import workers
 from snsky.analysis.files import write_analysis
 from snsky.show.style import panels
 
-PAGES = Path(__file__).parents[1] / "book" / "reference"
 SIZES = (1000, 10_000, 100_000, 300_000, 1_000_000)
 Result = TypeVar("Result")
 Row = tuple[str, ...]
@@ -162,13 +161,13 @@ def main() -> None:
         modern = breakdown(lambda: data.load("pantheon+"), 1, 10_000)
         million = breakdown(lambda: data.read_catalogue(out / "sne.csv"), 8, 1000)
     parts: list[Row] = [(name, f"{modern[name]:.1f}", f"{million[name]:.1f}") for name in modern]
-    (PAGES / "_measured.md").write_text(
-        "<!-- Written by `make bench`. -->\n\n"
-        f"Measured by `make bench` on {hardware()}.\n\n"
-        f"{markdown(('Job', 'Measured', 'The plain way'), rows)}\n\n"
-        "The parts of `snsky analyse`, each timed by itself, in seconds:\n\n"
-        f"{markdown(('Part', 'Pantheon+', 'A million rows'), parts)}\n",
-        encoding="utf-8",
+    write_page(
+        "_measured.md",
+        "bench",
+        f"Measured by `make bench` on {hardware()}.",
+        markdown(("Job", "Measured", "The plain way"), rows),
+        "The parts of `snsky analyse`, each timed by itself, in seconds:",
+        markdown(("Part", "Pantheon+", "A million rows"), parts),
     )
 
 
